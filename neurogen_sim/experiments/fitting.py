@@ -25,15 +25,15 @@ def fit(
 ) -> Model:
     """Learn from reconstructions: a file, folder, zip or list of cells, or cells in memory.
 
-    `mtype` picks one m-type from a list of cells; `units` are those of `read_cells`; `settings` are
-    those of the `method`.
+    `mtype` picks one m-type from a list of cells, or says which one cells in memory are of; `units`
+    are those of `read_cells`; `settings` are those of the `method`.
     """
     generator = generator_class(method)(**settings)
     population = read_cells(cells, mtype=mtype, units=units)
     model = replace(generator.fit(population, seed=seed), evidence=shape_evidence(population))
     about: dict[str, Any] = {"mtype": mtype} if mtype else {}
-    about |= {"units": units} if units else {}
     if population.source:
+        about |= {"units": units} if units else {}
         path = Path(population.source).resolve()
         about |= {"name": mtype or path.stem, "source": path.name, "path": os.fspath(path)}
     return model.described(**about)

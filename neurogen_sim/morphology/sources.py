@@ -12,7 +12,7 @@ from neurogen_sim.files import PathLike
 from neurogen_sim.morphology.cell import Morphology
 from neurogen_sim.morphology.cell_files import SUFFIXES, CellFile, stored_cells
 from neurogen_sim.morphology.listings import LISTING_SUFFIXES, listed_cells
-from neurogen_sim.morphology.units import Units, parse_units, unit_doubt, warn_of_units
+from neurogen_sim.morphology.units import MICROMETRES, Units, parse_units, unit_doubt, warn_of_units
 from neurogen_sim.progress import track
 
 
@@ -59,6 +59,8 @@ def read_cells(source: Cells, *, mtype: str | None = None, units: Units = None) 
     """
     if isinstance(source, Population):
         return source
+    if not isinstance(source, str | os.PathLike) and parse_units(units) != MICROMETRES:
+        warn(f"units={units!r} is ignored for cells in memory; pass it when reading their files")
     if isinstance(source, Morphology):
         return Population((source,))
     if not isinstance(source, str | os.PathLike):

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from toy_cells import assert_valid, toy_population
 
-from neurogen_sim import NeurogenError, fit, load_model, read_cells, write_cell
+from neurogen_sim import NeurogenError, NeurogenWarning, fit, load_model, read_cells, write_cell
 from neurogen_sim.generators.presets import PRESET_FOLDER, preset_summaries
 from neurogen_sim.generators.registry import method_names
 
@@ -130,3 +130,9 @@ def test_list_shows_presets_emodels_and_methods(neurogen):
     assert rows["L5_TPC:A"][:3] == ["50", "tns", "cADpyr_L5TPC"]
     assert rows["cADpyr_L5TPC"][-1] == "good"
     assert set(method_names()) <= set(rows)
+
+
+def test_units_are_neither_applied_nor_recorded_for_cells_in_memory():
+    with pytest.warns(NeurogenWarning, match="units='nm' is ignored for cells in memory"):
+        model = fit(toy_population(5), units="nm", mtype="L5_TPC:A")
+    assert ("units" in model.about, model.about["mtype"]) == (False, "L5_TPC:A")
