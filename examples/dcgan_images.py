@@ -13,7 +13,7 @@ from neurogen_sim.report.figures import new_figure, save_figure
 from neurogen_sim.report.image_sheets import labelled_sheet
 from neurogen_sim.validation.comparison import compare_features, mean_scores, measured_keys
 from neurogen_sim.validation.detection import detect
-from neurogen_sim.validation.shapes import measure_cells, spread_indices
+from neurogen_sim.validation.shapes import measure_cells, spread_cells
 
 SMALL = {"epochs": 2, "min_cells": 50}
 SHOWN = 12
@@ -58,7 +58,7 @@ def range_figures(real, grown):
 def shape_figures(real, held_out, grown):
     """dcgan's cells against the held-out ones, beside those of tns fitted to 500 of the others."""
     seen = [cell for cell in real if cell not in held_out]
-    seen = [seen[index] for index in spread_indices(len(seen), 500)]
+    seen = spread_cells(seen, 500)
     reference, figures = measure_cells(held_out), {}
     for name, cells in (("dcgan", grown), ("tns", list(ng.fit(seen).grow(GROWN, axon="none")))):
         shapes = measure_cells(cells)

@@ -18,7 +18,7 @@ from neurogen_sim.report.figures import REAL_COLOR, SYNTHESIZED_COLOR, new_figur
 from neurogen_sim.report.shape_figures import draw_diagram
 from neurogen_sim.validation.comparison import compare_features
 from neurogen_sim.validation.scores import fnorm, pooled
-from neurogen_sim.validation.shapes import feature_label, spread_indices
+from neurogen_sim.validation.shapes import feature_label, spread_cells
 from neurogen_sim.validation.topology import radial_bars
 
 EMODEL = "cADpyr_L3TPC"
@@ -92,7 +92,7 @@ def main(options: Namespace) -> None:
     diagram.set_title("Persistence diagrams")
 
     others = [cell for cell in population if cell is not real]
-    some = [others[index] for index in spread_indices(len(others), references)]
+    some = spread_cells(others, references)
     fnorms = {
         "shape": shape_fnorms(population, [real, *grown]),
         "firing": firing_fnorms(some, [real, *grown[:simulated]], traces),

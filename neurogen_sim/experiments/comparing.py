@@ -24,7 +24,7 @@ from neurogen_sim.morphology.units import Units
 from neurogen_sim.parallel import map_cells
 from neurogen_sim.validation.detection import FEWEST_CELLS
 from neurogen_sim.validation.methods import Entry, judge
-from neurogen_sim.validation.shapes import MOST_CELLS, Shapes, measure_cells, spread_indices
+from neurogen_sim.validation.shapes import MOST_CELLS, Shapes, measure_cells, spread_cells
 
 REAL = "real cells"
 
@@ -85,9 +85,11 @@ def compare_methods(
     if not grown:
         raise NeurogenError(f"no method grew cells ({methods[0]}: {left_out[methods[0]]})")
 
-    samples = {REAL: _spread(seen, MOST_CELLS)} | {name: g.cells for name, g in grown.items()}
+    samples = {REAL: spread_cells(seen, MOST_CELLS)}
+    samples |= {name: result.cells for name, result in grown.items()}
     shapes = {name: measure_cells(sample) for name, sample in samples.items()}
-    entries = _judged(samples, shapes, measure_cells(_spread(held_out, MOST_CELLS)), grown, seed)
+    reference = measure_cells(spread_cells(held_out, MOST_CELLS))
+    entries = _judged(samples, shapes, reference, grown, seed)
     notes = [
         f"Each method was fitted to {len(seen)} cells and is judged on {len(held_out)} others."
     ]
@@ -155,10 +157,6 @@ def _halves(population: Population) -> tuple[Population, Population, dict[str, s
     return seen, held_out, {**population.skipped, **bare}
 
 
-def _spread(cells: Sequence[Morphology], most: int) -> list[Morphology]:
-    return [cells[index] for index in spread_indices(len(cells), most)]
-
-
 def _fit_and_grow(
     seen: Population, settings: Mapping[str, Mapping[str, Any]], n: int, seed: int, method: str
 ) -> _Grown:
@@ -212,13 +210,13 @@ def _fire(
     """Each sample against the held-out cells, simulated once; and a sentence per failure."""
     evaluate = partial(evaluate_cells, emodel=emodel, quick=True, seed=seed, jobs=jobs)
     try:
-        real = checked(evaluate(_spread(held_out, most), label="Simulating held-out cells"))
+        real = checked(evaluate(spread_cells(held_out, most), label="Simulating held-out cells"))
     except NeurogenError as error:
         return {}, [f"Firing was not compared: {error}."]
     firings, failures = {}, []
     for name, cells in samples.items():
         try:
-            fired = checked(evaluate(_spread(cells, most), label=f"Simulating {name}"))
+            fired = checked(evaluate(spread_cells(cells, most), label=f"Simulating {name}"))
             firings[name] = FiringComparison(emodel, real, fired, quick=True, seed=seed)
         except NeurogenError as error:
             failures.append(f"Firing was not compared for {name}: {error}.")

@@ -32,7 +32,8 @@ def learn_axons(cells: Sequence[Morphology]) -> Arrays:
 class AxonModel:
     def __init__(self, learned: Arrays) -> None:
         self._learned = learned
-        self._initial_segments = learned["initial_segments"] if learned else None
+        if learned and len(learned["initial_segments"]) != len(learned["soma_radii"]):
+            raise ValueError("its initial segments do not match its axons")
 
     def make(
         self,
@@ -56,11 +57,11 @@ class AxonModel:
 
     def _initial_segment(self, soma: Soma, rng: np.random.Generator, turn: float) -> np.ndarray:
         """That of a cell with a like-sized soma: a thin one could not fire a large soma."""
-        if self._initial_segments is None:
+        if not self._learned:
             return _FALLBACK_DIAMETERS_UM
         nearest = np.argsort(np.abs(self._learned["soma_radii"] - soma.radius), kind="stable")
         donor = nearest[int(turn * np.ceil(_LIKE_SIZED_SHARE * len(nearest)))]
-        return self._initial_segments[donor] * np.exp(_DIAMETER_NOISE * rng.normal())
+        return self._learned["initial_segments"][donor] * np.exp(_DIAMETER_NOISE * rng.normal())
 
 
 def _initial(axon: Morphology) -> np.ndarray:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from neurogen_sim.generators.base import Arrays
+from neurogen_sim.generators.links import units
 from neurogen_sim.morphology.cell import DENDRITES, Morphology, NeuriteType
 
 _TRUNK_REACH_UM = 20.0  # a trunk's direction is read this far out, past the jitter at the soma
@@ -22,13 +23,13 @@ def learn_stems(cells: Sequence[Morphology]) -> Arrays:
         if trees := cell.trees(NeuriteType.APICAL):
             tree = max(trees, key=len)
             points = cell.points[cell.offsets[tree.start] : cell.offsets[tree.stop]]
-            apicals.append(unit(points.mean(axis=0) - cell.soma.center))
+            apicals.append(units(points.mean(axis=0) - cell.soma.center))
     return {
         "stems/soma_radii": np.array([cell.soma.radius for cell in cells]),
         "stems/counts": np.array([[len(cell.trees(kind)) for kind in DENDRITES] for cell in cells]),
         "stems/gaps": np.concatenate(gaps),
         "stems/elevations": np.concatenate(elevations),
-        "stems/apical_direction": unit(np.sum(apicals, axis=0) if apicals else np.zeros(3)),
+        "stems/apical_direction": units(np.sum(apicals, axis=0) if apicals else np.zeros(3)),
     }
 
 
@@ -49,13 +50,7 @@ def draw_stems(learned: Arrays, rng: np.random.Generator) -> tuple[float, np.nda
     return radius, types, directions
 
 
-def unit(vector: np.ndarray) -> np.ndarray:
-    """`vector` with length 1; +y if it has no direction."""
-    length = np.linalg.norm(vector)
-    return vector / length if length > 1e-9 else np.array([0.0, 1.0, 0.0])
-
-
 def _trunk_direction(cell: Morphology, tree: range) -> np.ndarray:
     rows = cell.section(tree.start)
     near = np.cumsum(cell.segment_lengths[rows]) <= _TRUNK_REACH_UM
-    return unit(cell.points[rows][max(near.sum() - 1, 1)] - cell.soma.center)
+    return units(cell.points[rows][max(near.sum() - 1, 1)] - cell.soma.center)

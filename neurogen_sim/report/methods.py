@@ -13,7 +13,7 @@ from neurogen_sim.report.firing import firing_verdict
 from neurogen_sim.report.page import Marked, Picture, Section, Status, Table, Verdict, write_report
 from neurogen_sim.validation.grading import Grade
 from neurogen_sim.validation.methods import Entry, ranked
-from neurogen_sim.validation.shapes import feature_label, spread_indices
+from neurogen_sim.validation.shapes import feature_label, spread_cells
 
 #: The columns of methods.csv, and their headings in the report.
 COLUMNS = {
@@ -97,7 +97,7 @@ def _row(entry: Entry, firing: FiringComparison | None) -> dict[str, Any]:
 
 
 def _pictured(entry: Entry, is_real: bool) -> Row:
-    cells = [entry.cells[index] for index in spread_indices(len(entry.cells), _PICTURED)]
+    cells = spread_cells(entry.cells, _PICTURED)
     return Row(entry.name, cells, REAL_COLOR if is_real else SYNTHESIZED_COLOR)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from neurogen_sim.errors import NeurogenError, one_line
 from neurogen_sim.morphology.cell import DENDRITES, Morphology
-from neurogen_sim.validation.shapes import MOST_CELLS, Shapes, measure_cells, spread_indices
+from neurogen_sim.validation.shapes import MOST_CELLS, Shapes, measure_cells, spread_cells
 from neurogen_sim.validation.silhouettes import Silhouette
 
 FORMAT_VERSION = 1
@@ -15,7 +15,7 @@ FORMAT_VERSION = 1
 def shape_evidence(cells: Sequence[Morphology]) -> dict[str, np.ndarray]:
     """The measurements of the cells that have dendrites (at most `MOST_CELLS`, evenly spread)."""
     usable = [cell for cell in cells if cell.trees(*DENDRITES)]
-    shapes = measure_cells([usable[index] for index in spread_indices(len(usable), MOST_CELLS)])
+    shapes = measure_cells(spread_cells(usable, MOST_CELLS))
     keys = sorted({key for cell in shapes.cells for key in cell})
     samples = [shapes.sample(key) for key in keys]
     values = np.concatenate([np.empty(0), *(cell for sample in samples for cell in sample)])

@@ -57,7 +57,7 @@ class Shapes:
 
 
 def measure_cells(cells: Sequence[Morphology]) -> Shapes:
-    pictured = [cells[index] for index in spread_indices(len(cells), PICTURED_CELLS)]
+    pictured = spread_cells(cells, PICTURED_CELLS)
     return Shapes([cell.name for cell in cells], list(map(measure, cells)), silhouettes(pictured))
 
 
@@ -83,6 +83,10 @@ def spread_indices(count: int, most: int) -> list[int]:
     """At most `most` of `count` positions, evenly spread: no cell is picked for its looks."""
     taken = min(count, most)
     return [(2 * place + 1) * count // (2 * taken) for place in range(taken)]
+
+
+def spread_cells(cells: Sequence[Morphology], most: int) -> list[Morphology]:
+    return [cells[index] for index in spread_indices(len(cells), most)]
 
 
 def feature_label(key: str, *, unit: bool = False) -> str:

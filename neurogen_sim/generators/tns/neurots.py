@@ -11,7 +11,7 @@ import numpy as np
 from neurogen_sim.errors import NeurogenError, UsageError, one_line, warn
 from neurogen_sim.files import decode_text
 from neurogen_sim.generators.base import Arrays
-from neurogen_sim.generators.stems import unit
+from neurogen_sim.generators.links import units
 from neurogen_sim.generators.tns.barcode import END, START
 from neurogen_sim.generators.tns.paper import TnsPaper, packed_barcodes
 from neurogen_sim.morphology.cell import NeuriteType
@@ -142,7 +142,7 @@ def _apical_direction(apical: _Json, parameters: _Json) -> np.ndarray:
         given = (given.get("values") or {}).get("orientations")
     listed = isinstance(given, list) and given
     direction = given[0] if listed else parameters.get("pia_direction", (0, 1, 0))
-    return unit(np.array(direction, float).reshape(3))
+    return units(np.array(direction, float).reshape(3))
 
 
 def _unfollowed(parameters: _Json, chosen: dict[NeuriteType, _Json]) -> list[str]:
