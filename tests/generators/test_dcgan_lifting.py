@@ -1,5 +1,8 @@
 """Cells to images and back, and the MMD between images. None of it needs torch."""
 
+from dataclasses import replace
+
+import neurom
 import numpy as np
 import pytest
 from scipy.sparse.csgraph import minimum_spanning_tree
@@ -18,6 +21,7 @@ from neurogen_sim.generators.dcgan.images import (
 )
 from neurogen_sim.generators.dcgan.lifting import learn_lifting, lift
 from neurogen_sim.generators.dcgan.mmd import Discrepancy
+from neurogen_sim.generators.dcgan.unzipping import unzipped
 from neurogen_sim.generators.dcgan.wiring import spanning_tree
 
 
@@ -88,6 +92,35 @@ def test_balance_trades_the_least_cable_for_shorter_paths(seed):
     assert direct[1] < 0.8 * thrifty[1]
 
 
+def forked_stick(trunk_lines):
+    """A trunk 20 pixels long with two arms, and targets as if it were so many lines."""
+    nodes = np.array([*((0, y) for y in range(0, 21, 2)), (-2, 22), (2, 22)], float)
+    parents = np.array([*range(-1, 10), 10, 10])
+    trunk = np.column_stack([np.zeros(40 * trunk_lines), np.linspace(0.1, 19.9, 40 * trunk_lines)])
+    arms = np.repeat([(-1.0, 21), (1, 21)], 6, axis=0)
+    return nodes, parents, np.vstack([trunk, arms]), 20 * trunk_lines + 2 * np.hypot(2, 2)
+
+
+@pytest.mark.parametrize(("lines", "fork_row"), [(1, 20), (2, 0)])
+def test_a_line_that_is_twice_as_dark_becomes_two_branches(lines, fork_row):
+    *tree, cable = forked_stick(lines)
+    nodes, parents = unzipped(*tree, cable)
+    assert (parents < np.arange(len(parents))).all()
+    assert nodes[np.bincount(parents[1:], minlength=len(nodes)) > 1, 1] == pytest.approx([fork_row])
+    assert np.hypot(*(nodes - nodes[parents])[1:].T).sum() == pytest.approx(cable, rel=0.03)
+    assert np.abs(nodes[nodes[:, 1] <= 20, 0]).max() < 0.5
+
+
+def test_a_lifted_cell_is_thick_or_thin_as_a_whole():
+    thin = toy_population(8, axon=0)
+    cells = [*thin, *(replace(cell, diameters=10 * cell.diameters) for cell in thin)]
+    learned, rng = learned_from(cells), np.random.default_rng(0)
+    usual = np.median([np.median(cell.diameters) for cell in thin])
+    image = draw(thin[0], frame_of(thin[0], learned["soma_row"]))
+    ratios = np.array([np.median(lift(image, learned, 0.5, rng).diameters) for _ in range(20)])
+    assert set(np.round(np.log10(ratios / usual) * 2)) == {0, 2}
+
+
 def assert_lifting_follows(cells):
     learned, held_out, rng = learned_from(cells[::2]), cells[1::2], np.random.default_rng(0)
     frames = [frame_of(cell, learned["soma_row"]) for cell in held_out]
@@ -112,7 +145,14 @@ def test_lifted_toy_cells_follow_their_images_and_have_their_apical_on_top():
 
 def test_lifted_granule_cells_follow_their_images(shared):
     cells = read_cells(shared / "data" / "granule_claiborne.zip")
-    assert_lifting_follows([cell.placed().only(3, 4) for cell in cells])
+    cells = [cell.placed().only(3, 4) for cell in cells]
+
+    def tortuosity(population):
+        return np.median(
+            [np.median(neurom.get("section_tortuosity", c.to_neurom())) for c in population]
+        )
+
+    assert tortuosity(assert_lifting_follows(cells)) == pytest.approx(tortuosity(cells), abs=0.03)
 
 
 @pytest.mark.parametrize("kind", ["empty", "full", "noise", "one pixel"])

@@ -13,8 +13,10 @@ from neurogen_sim.generators.dcgan.unseen import (
     depth_of,
     draw_unseen,
     learn_unseen,
+    log_diameter_moments,
     visible_cable,
 )
+from neurogen_sim.generators.dcgan.unzipping import unzipped
 from neurogen_sim.generators.dcgan.wiring import spanning_tree, telling_branches
 from neurogen_sim.generators.diameters import learn_diameters, with_diameters
 from neurogen_sim.generators.links import Links, to_cell, units, wiggle_axes
@@ -24,12 +26,13 @@ from neurogen_sim.morphology.subtrees import path_sums
 
 _TARGETS_PER_PIXEL = 2.0  # of cable
 _TARGET_COUNTS = (16, 3000)
-_RIDGE_BLUR = 0.7  # pixels
+_RIDGE_BLUR = 0.5  # pixels
 _LINK_PIXELS = 2.5
 _BALANCE_BOOSTS = (1, 2, 4)
-_ENOUGH_CABLE = 0.7  # of the image's; meander makes up most of the rest
+_ENOUGH_CABLE = 0.8  # of the image's; meander adds to it
 _SHORTEST_STEM = 0.25  # pixels
 _SLOPE_MEMORY = 0.8  # how much of its parent's slope in z a branch keeps
+_MOST_CONTRAST = 1.5  # times the shared diameter model's, in logarithms
 _MEANDER = (1.01, 1.25)  # the least and the most cable per µm of link
 
 
@@ -63,7 +66,7 @@ def lift(
     for boost in _BALANCE_BOOSTS:
         order, parents = spanning_tree(targets, soma_pixels, boost * balance)
         kept = telling_branches(targets[order], parents, flat_cable / count, round(unseen.tips))
-        nodes, parents = _thinned(targets[order], parents, kept)
+        nodes, parents = unzipped(*_thinned(targets[order], parents, kept), targets, flat_cable)
         ends = np.column_stack([frame.to_um(nodes + frame.soma), np.zeros(len(nodes))])
         links = _links(ends, parents, unseen)
         if links.lengths.sum() >= _ENOUGH_CABLE * flat_cable * frame.pixel_um:
@@ -71,11 +74,32 @@ def lift(
 
     links = _deepened(links, unseen, rng)
     wanted_um = flat_cable * unseen.stretch * frame.pixel_um
-    meander = np.clip(wanted_um / links.lengths.sum(), *_MEANDER)
-    links = replace(links, lengths=meander * links.lengths)
+    meander = min(wanted_um / links.lengths.sum(), unseen.tortuosity / _bending(links))
+    links = replace(links, lengths=np.clip(meander, *_MEANDER) * links.lengths)
     soma = Soma(np.zeros(3), unseen.soma_radius_um)
     axes = learned["axes"] * (1, 1, unseen.depth > 0)
-    return with_diameters(to_cell(links, soma, rng, axes), learned, rng)
+    return _as_thick_as(with_diameters(to_cell(links, soma, rng, axes), learned, rng), unseen)
+
+
+def _bending(links: Links) -> float:
+    """The tortuosity that the median section has from its straight links alone."""
+    heads = np.arange(len(links))
+    goes_on = np.r_[links.child_counts == 1, False]
+    for link in np.flatnonzero(goes_on[links.parents]):
+        heads[link] = heads[links.parents[link]]
+    lasts = np.flatnonzero(~goes_on[:-1])
+    chords = np.linalg.norm(links.ends[lasts] - links.starts[heads[lasts]], axis=1)
+    return float(np.median(np.bincount(heads, links.lengths)[heads[lasts]] / (chords + 1e-9)))
+
+
+def _as_thick_as(cell: Morphology, unseen: Unseen) -> Morphology:
+    """Diameters pooled over many laboratories' cells would mix thick and thin trees in one."""
+    if np.isnan(unseen.log_diameter):
+        return cell
+    mean, deviation = log_diameter_moments(cell)
+    contrast = min(unseen.log_diameter_sd / max(deviation, 1e-9), _MOST_CONTRAST)
+    logs = unseen.log_diameter + contrast * (np.log(cell.diameters) - mean)
+    return replace(cell, diameters=np.exp(logs))
 
 
 def _targets(density: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:

@@ -7,6 +7,7 @@ import numpy as np
 
 from neurogen_sim.generators.base import Arrays
 from neurogen_sim.generators.dcgan.images import SIZE, Frame, cable_density
+from neurogen_sim.generators.links import cut
 from neurogen_sim.morphology.cell import Morphology, NeuriteType
 
 _NEIGHBOURS = 10
@@ -26,6 +27,10 @@ class Unseen(NamedTuple):
     depth: float  # its spread in z over that in the x-y plane
     tips: float
     apical_share: float  # of its cable
+    # Model files may lack these three.
+    tortuosity: float = np.inf  # of its median section
+    log_diameter: float = np.nan  # mean and SD along its cable, of diameters in µm
+    log_diameter_sd: float = np.nan
 
 
 def visible_cable(image: np.ndarray) -> np.ndarray:
@@ -59,10 +64,16 @@ def depth_of(points: np.ndarray, lengths: np.ndarray) -> float:
     return float(np.sqrt(z / max(x + y, 1e-9)))
 
 
+def log_diameter_moments(cell: Morphology) -> tuple[float, float]:
+    logs, weights = np.log(np.maximum(cell.diameters, 1e-2)), cell.segment_lengths + 1e-9
+    mean = np.average(logs, weights=weights)
+    return float(mean), float(np.sqrt(np.average((logs - mean) ** 2, weights=weights)))
+
+
 def _measure(cell: Morphology, frame: Frame, density: np.ndarray) -> Unseen:
     steps = np.hypot(*np.diff(cell.points[:, :2], axis=0).T)
     flat_um = max(float(steps[cell.segment_lengths[1:] > 0].sum()), 1e-3)
-    cable = float(density.sum())
+    cable, (log_diameter, log_diameter_sd) = float(density.sum()), log_diameter_moments(cell)
     return Unseen(
         cable=cable,
         pixel_um=frame.pixel_um,
@@ -73,6 +84,9 @@ def _measure(cell: Morphology, frame: Frame, density: np.ndarray) -> Unseen:
         depth=depth_of(cell.points, cell.segment_lengths),
         tips=int((cell.child_counts == 0).sum()),
         apical_share=cell.length(NeuriteType.APICAL) / cell.length(),
+        tortuosity=float(np.median(cut(cell, np.inf).tortuosities)),
+        log_diameter=log_diameter,
+        log_diameter_sd=log_diameter_sd,
     )
 
 
