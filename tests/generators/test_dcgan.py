@@ -10,7 +10,7 @@ import pytest
 import torch
 from PIL import Image
 from torch.nn.functional import binary_cross_entropy_with_logits as cross_entropy
-from toy_cells import same_cell, toy_cell, toy_population
+from toy_cells import assert_valid, same_cell, toy_cell, toy_population
 
 from neurogen_sim import NeurogenError, NeurogenWarning, NeuronCell, fit, load_model, write_cell
 from neurogen_sim.generators.dcgan import networks, training
@@ -22,7 +22,7 @@ from neurogen_sim.generators.dcgan.settings import DcganSettings
 pytestmark = pytest.mark.filterwarnings("ignore:dcgan's MMD fell only")
 
 TINY = {"epochs": 1, "batch_size": 4, "min_cells": 1, "device": "cpu"}
-STORED = Path(__file__).parents[1] / "stored" / "dcgan_checkpoint_v1.npz"
+STORED = Path(__file__).parents[1] / "stored"
 
 
 @cache
@@ -114,9 +114,34 @@ def test_each_stabiliser_changes_the_training():
     assert len({train(**off | change).history[0, 0] for change in changes}) == 3
 
 
+@pytest.mark.parametrize("mirror", [False, True])
+def test_the_discriminator_sees_mirrored_cells_only_if_asked(monkeypatch, mirror):
+    add_gradients, shown = training.add_gradients, []
+
+    def watched(network, real, *others):
+        shown.extend(real[:, 0].numpy())
+        return add_gradients(network, real, *others)
+
+    monkeypatch.setattr(training, "add_gradients", watched)
+    train(mirror=mirror, instance_noise=0)
+    counts = [
+        sum(np.array_equal(one, other) for one in shown for other in images()[:8, :, ::way])
+        for way in (1, -1)
+    ]
+    assert counts == ([4, 4] if mirror else [8, 0])
+
+
 def test_a_stored_checkpoint_opens():
     """The sample has the format's header and history, but none of its 100 MB of weights."""
-    assert read_checkpoint(STORED, {"batch_size": 32})["history"].shape == (1, 4)
+    run = {"batch_size": 32, "mirror": True}  # it was written without the second
+    assert read_checkpoint(STORED / "dcgan_checkpoint_v1.npz", run)["history"].shape == (1, 4)
+
+
+def test_a_model_stored_by_the_first_release_still_grows():
+    """The sample's large layers are blanked, so that it packs small."""
+    model = load_model(STORED / "dcgan_v1.ngm")
+    assert (model.method, model.n_cells, model.learned["unseen"].shape[1]) == ("dcgan", 5, 9)
+    assert_valid(next(model.grow(1, axon="grow")))
 
 
 @pytest.mark.parametrize(

@@ -111,6 +111,18 @@ def test_a_line_that_is_twice_as_dark_becomes_two_branches(lines, fork_row):
     assert np.abs(nodes[nodes[:, 1] <= 20, 0]).max() < 0.5
 
 
+@pytest.mark.parametrize("seed", range(10))
+def test_unzipping_keeps_the_tips_and_a_binary_tree(seed):
+    targets = np.random.default_rng(seed).uniform(-15, 15, (80, 2))
+    order, before = spanning_tree(targets, 1.0, 0.5)
+    nodes, parents = unzipped(targets[order], before, targets, cable=600.0)
+    assert len(parents) > len(before)
+    assert (parents < np.arange(len(parents))).all()
+    assert np.bincount(parents[parents >= 0]).max() == 2
+    tips = np.delete(nodes, parents[parents >= 0], axis=0)
+    np.testing.assert_array_equal(tips, np.delete(targets[order], before[before >= 0], axis=0))
+
+
 def test_a_lifted_cell_is_thick_or_thin_as_a_whole():
     thin = toy_population(8, axon=0)
     cells = [*thin, *(replace(cell, diameters=10 * cell.diameters) for cell in thin)]

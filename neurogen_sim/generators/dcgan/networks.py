@@ -1,5 +1,7 @@
 """The two networks of Hadjiabadi 2018, Tables 1 and 2, and one step of the game between them."""
 
+from typing import Any
+
 import torch
 from torch import nn
 from torch.nn.functional import binary_cross_entropy_with_logits
@@ -7,7 +9,8 @@ from torch.nn.functional import binary_cross_entropy_with_logits
 from neurogen_sim.generators.dcgan.painter import LATENT
 
 _SLOPE = 0.01
-_EMPTY_BIAS = -3.0  # images start nearly empty, or the first epochs go to clearing the background
+_DENSE_LAYERS = 6
+_RATE_FACTORS = (1 / 6, 2.5, 1 / 3)  # the generator's dense layers, its others, the discriminator
 _SUREST_LOGIT = 20.0  # beyond it the discriminator's gradient would underflow
 
 
@@ -21,7 +24,7 @@ def generator_network() -> nn.Sequential:
         layers += [_doubling(inputs, outputs), nn.ReLU(), nn.BatchNorm2d(outputs)]
     last = nn.ConvTranspose2d(8, 1, 3, 1, 1)
     assert last.bias is not None
-    nn.init.constant_(last.bias, _EMPTY_BIAS)
+    nn.init.zeros_(last.bias)
     return nn.Sequential(*layers, last, nn.Tanh())
 
 
@@ -41,6 +44,17 @@ def discriminator_network() -> nn.Sequential:
         nn.LeakyReLU(_SLOPE),
         nn.Linear(1024, 1),
     )
+
+
+def parameter_groups(
+    generator: nn.Sequential, discriminator: nn.Module, learning_rate: float
+) -> list[dict[str, Any]]:
+    """Adam's groups. At one rate for all, the same strokes recur in many generated images."""
+    parts = generator[:_DENSE_LAYERS], generator[_DENSE_LAYERS:], discriminator
+    return [
+        {"params": list(part.parameters()), "lr": learning_rate * factor}
+        for part, factor in zip(parts, _RATE_FACTORS, strict=True)
+    ]
 
 
 def add_gradients(

@@ -17,6 +17,7 @@ from neurogen_sim.generators.dcgan.networks import (
     add_gradients,
     discriminator_network,
     generator_network,
+    parameter_groups,
 )
 from neurogen_sim.generators.dcgan.painter import LATENT
 from neurogen_sim.generators.dcgan.settings import DcganSettings
@@ -25,7 +26,7 @@ from neurogen_sim.progress import track
 LEARNING_RATE_RANGE = (1e-5, 1e-2)
 _ADAM_BETAS = (0.5, 0.999)
 _ADAM_STATE = ("step", "exp_avg", "exp_avg_sq")
-_AVERAGED_EPOCHS = 2.0
+_AVERAGED_EPOCHS = 5.0
 _MMD_GENERATED, _MMD_REAL = 512, 2048  # at most
 _SETUP_STREAM, _EPOCH_STREAM, _SEARCH_STREAM = range(3)
 
@@ -71,8 +72,9 @@ class Run:
                 "average": copy.deepcopy(generator).requires_grad_(False),
             }
         ).to(self._device, memory_format=torch.channels_last)  # type: ignore[call-overload]
-        self._trained = [*generator.parameters(), *discriminator.parameters()]
-        self._adam = torch.optim.Adam(self._trained, learning_rate, _ADAM_BETAS, fused=True)
+        groups = parameter_groups(generator, discriminator, learning_rate)
+        self._trained = [parameter for group in groups for parameter in group["params"]]
+        self._adam = torch.optim.Adam(groups, betas=_ADAM_BETAS, fused=True)
         count = int(np.clip(2 * len(validation), 16, _MMD_GENERATED))
         self._probes = self._tensor(rng.normal(size=(count, LATENT)))
 
@@ -119,6 +121,8 @@ class Run:
     ) -> tuple[float, float]:
         generator, discriminator, average = self._networks.values()
         real = self._images[batch]
+        if self._settings.mirror:
+            real[::2] = real[::2].flip(-1)  # batches are shuffled, so this is a random half
         latent = self._tensor(rng.normal(size=(len(batch), LATENT)))
         flipped = self._tensor(rng.random((2, len(batch)))) < self._settings.label_flip
         grain = self._tensor(noise * rng.standard_normal((2, *real.shape), np.float32))
@@ -157,7 +161,7 @@ def train(
     path = None if settings.checkpoint is None else Path(settings.checkpoint)
     identity = {
         "cells or seed": [hashlib.sha256(np.round(training, 2).tobytes()).hexdigest(), seed],
-        **settings.model_dump(include={"batch_size", "label_flip", "instance_noise"}),
+        **settings.model_dump(include={"batch_size", "label_flip", "instance_noise", "mirror"}),
         **settings.model_dump(include={"learning_rate", "learning_rate_trials", "trial_epochs"}),
     }
     stored = read_checkpoint(path, identity) if path and path.exists() else {}

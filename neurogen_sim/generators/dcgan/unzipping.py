@@ -24,7 +24,9 @@ def unzipped(
     nodes, parents = nodes.copy(), parents.copy()
     while missing > 0:
         children = np.bincount(parents + 1, minlength=len(nodes) + 1)[1:]
-        movable = (children == 2) & (parents >= 0) & (children[parents] == 1)
+        # A node has at most two children, so a fork moves past one that is in its way.
+        hosts = np.where((parents < 0) | (children[parents] == 1), parents, parents[parents])
+        movable = (children == 2) & (hosts >= 0) & (children[hosts] == 1)
         darkness = np.where(movable, spare[origins], 0)
         fork = int(darkness.argmax())
         if darkness[fork] < _LEAST_SPARE:
@@ -33,10 +35,10 @@ def unzipped(
         aside = nodes[other] - nodes[one]
         aside *= _APART / max(np.hypot(*aside), 1.0)
         parents[other] = len(nodes)
-        nodes, parents = np.vstack([nodes, nodes[fork] + aside]), np.append(parents, parents[fork])
+        nodes, parents = np.vstack([nodes, nodes[fork] + aside]), np.append(parents, hosts[fork])
         nodes[fork] -= aside
         origins = np.append(origins, origins[fork])
         spare[origins[fork]] -= 1
-        missing -= lengths[origins[fork]]
+        missing -= np.hypot(*(nodes[-1] - nodes[hosts[fork]]))
     order = np.argsort(origins, kind="stable")  # parents before children again
     return nodes[order], np.r_[np.argsort(order), -1][parents[order]]
