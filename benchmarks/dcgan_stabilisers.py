@@ -10,12 +10,14 @@ from pathlib import Path
 import numpy as np
 
 from neurogen_sim import read_cells
+from neurogen_sim.cli.console import ProgressBars
 from neurogen_sim.files import result_folder, write_csv
 from neurogen_sim.generators.dcgan.generator import HISTORY, Dcgan
 from neurogen_sim.generators.dcgan.images import best_soma_row, draw, frame_of, split
 from neurogen_sim.generators.dcgan.training import train
 from neurogen_sim.generators.model import random_stream
 from neurogen_sim.morphology.canonical import canonical
+from neurogen_sim.progress import shown_by
 
 RUNS = {
     "both": {},
@@ -62,4 +64,5 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    with shown_by(ProgressBars()):
+        main()

@@ -1,11 +1,13 @@
-"""The command line that the examples of the kde, mcmc and birth-death generators share."""
+"""The command line that the examples of kde, mcmc, birth-death and dcgan share."""
 
 import argparse
 import os
 from pathlib import Path
 
 from neurogen_sim import NeurogenError
+from neurogen_sim.cli.console import ProgressBars
 from neurogen_sim.files import result_folder, write_json
+from neurogen_sim.progress import shown_by
 from neurogen_sim.report.cells import Row, cell_rows
 from neurogen_sim.report.figures import REAL_COLOR, SYNTHESIZED_COLOR, save_figure
 
@@ -24,7 +26,9 @@ def run_example(example, description):
     options = parser.parse_args()
     try:
         folder = result_folder(options.output, force=options.force)
-        write_json(folder / "summary.json", example(options.data / "data", folder, options.small))
+        with shown_by(ProgressBars()):
+            figures = example(options.data / "data", folder, options.small)
+        write_json(folder / "summary.json", figures)
     except NeurogenError as error:
         raise SystemExit(f"error: {error}") from None
     print((folder / "summary.json").read_text())
