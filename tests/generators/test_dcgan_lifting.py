@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy.sparse.csgraph import minimum_spanning_tree
 from scipy.spatial.distance import cdist
-from toy_cells import assert_valid, toy_population
+from toy_cells import assert_valid, toy_cell, toy_population
 
 from neurogen_sim import Morphology, Soma, read_cells
 from neurogen_sim.generators.dcgan.images import (
@@ -121,6 +121,18 @@ def test_unzipping_keeps_the_tips_and_a_binary_tree(seed):
     assert np.bincount(parents[parents >= 0]).max() == 2
     tips = np.delete(nodes, parents[parents >= 0], axis=0)
     np.testing.assert_array_equal(tips, np.delete(targets[order], before[before >= 0], axis=0))
+
+
+def test_a_drawn_scale_makes_up_for_hidden_cable_by_at_most_a_quarter():
+    cell = toy_cell(0, basal=8, axon=0, depth=4)
+    learned = learned_from([cell])
+    frame = frame_of(cell, learned["soma_row"])
+    given, drawn = (
+        lift(draw(cell, frame), learned, 0.5, np.random.default_rng(0), own).length()
+        for own in (frame, None)
+    )
+    assert given < 0.9 * cell.length()
+    assert drawn == pytest.approx(min(cell.length(), 1.25 * given), rel=0.02)
 
 
 def test_a_lifted_cell_is_thick_or_thin_as_a_whole():

@@ -32,6 +32,7 @@ _BALANCE_BOOSTS = (1, 2, 4)
 _ENOUGH_CABLE = 0.7  # of the image's; meander adds to it
 _SHORTEST_STEM = 0.25  # pixels
 _SLOPE_MEMORY = 0.8  # how much of its parent's slope in z a branch keeps
+_MOST_ZOOM = 1.25  # of a drawn scale
 _MOST_CONTRAST = 1.5  # times the shared diameter model's, in logarithms
 _MEANDER = (1.01, 1.25)  # the least and the most cable per µm of link
 
@@ -56,6 +57,7 @@ def lift(
     """A cell that looks like `image` along z. Without a `frame`, its scale is drawn too."""
     density = visible_cable(image)
     unseen = draw_unseen(learned, density, rng)
+    most_zoom = 1.0 if frame else _MOST_ZOOM
     frame = frame or Frame(float(learned["soma_row"]), unseen.pixel_um, bool(unseen.turned))
     soma_pixels = unseen.soma_radius_um / frame.pixel_um
     flat_cable = unseen.cable * unseen.overlap
@@ -72,13 +74,21 @@ def lift(
         if links.lengths.sum() >= _ENOUGH_CABLE * flat_cable * frame.pixel_um:
             break
 
-    links = _deepened(links, unseen, rng)
     wanted_um = flat_cable * unseen.stretch * frame.pixel_um
-    meander = min(wanted_um / links.lengths.sum(), unseen.tortuosity / _bending(links))
-    links = replace(links, lengths=np.clip(meander, *_MEANDER) * links.lengths)
+    links = _lengthened(_deepened(links, unseen, rng), wanted_um, unseen.tortuosity, most_zoom)
     soma = Soma(np.zeros(3), unseen.soma_radius_um)
     axes = learned["axes"] * (1, 1, unseen.depth > 0)
     return _as_thick_as(with_diameters(to_cell(links, soma, rng, axes), learned, rng), unseen)
+
+
+def _lengthened(links: Links, wanted_um: float, tortuosity: float, most_zoom: float) -> Links:
+    """Nearer to `wanted_um`: by meander until the sections are so tortuous, then by size."""
+    lacking = wanted_um / links.lengths.sum()
+    meander = np.clip(min(lacking, tortuosity / _bending(links)), *_MEANDER)
+    zoom = np.clip(lacking / meander, 1, most_zoom)
+    starts, ends = np.where(links.parents[:, None] < 0, 1, zoom) * links.starts, zoom * links.ends
+    lengths = meander * np.linalg.norm(ends - starts, axis=1)
+    return replace(links, starts=starts, ends=ends, lengths=lengths)
 
 
 def _bending(links: Links) -> float:
