@@ -1,21 +1,14 @@
 """From an image to a 3D cell: targets, a spanning tree, then scale, depth, types and meander."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 from scipy import ndimage
 
 from neurogen_sim.generators.base import Arrays
+from neurogen_sim.generators.dcgan.fleshing import as_thick_as, deepened, lengthened
 from neurogen_sim.generators.dcgan.images import SIZE, Frame, frame_of
-from neurogen_sim.generators.dcgan.unseen import (
-    Unseen,
-    depth_of,
-    draw_unseen,
-    learn_unseen,
-    log_diameter_moments,
-    visible_cable,
-)
+from neurogen_sim.generators.dcgan.unseen import Unseen, draw_unseen, learn_unseen, visible_cable
 from neurogen_sim.generators.dcgan.unzipping import unzipped
 from neurogen_sim.generators.dcgan.wiring import spanning_tree, telling_branches
 from neurogen_sim.generators.diameters import learn_diameters, with_diameters
@@ -31,10 +24,7 @@ _LINK_PIXELS = 2.5
 _BALANCE_BOOSTS = (1, 2, 4)
 _ENOUGH_CABLE = 0.7  # of the image's; meander adds to it
 _SHORTEST_STEM = 0.25  # pixels
-_SLOPE_MEMORY = 0.8  # how much of its parent's slope in z a branch keeps
 _MOST_ZOOM = 1.25  # of a drawn scale
-_MOST_CONTRAST = 1.5  # times the shared diameter model's, in logarithms
-_MEANDER = (1.01, 1.25)  # the least and the most cable per µm of link
 
 
 def learn_lifting(cells: Sequence[Morphology], images: np.ndarray, soma_row: float) -> Arrays:
@@ -75,41 +65,10 @@ def lift(
             break
 
     wanted_um = flat_cable * unseen.stretch * frame.pixel_um
-    links = _lengthened(_deepened(links, unseen, rng), wanted_um, unseen.tortuosity, most_zoom)
+    links = lengthened(deepened(links, unseen, rng), wanted_um, unseen.tortuosity, most_zoom)
     soma = Soma(np.zeros(3), unseen.soma_radius_um)
     axes = learned["axes"] * (1, 1, unseen.depth > 0)
-    return _as_thick_as(with_diameters(to_cell(links, soma, rng, axes), learned, rng), unseen)
-
-
-def _lengthened(links: Links, wanted_um: float, tortuosity: float, most_zoom: float) -> Links:
-    """Nearer to `wanted_um`: by meander until the sections are so tortuous, then by size."""
-    lacking = wanted_um / links.lengths.sum()
-    meander = np.clip(min(lacking, tortuosity / _bending(links)), *_MEANDER)
-    zoom = np.clip(lacking / meander, 1, most_zoom)
-    starts, ends = np.where(links.parents[:, None] < 0, 1, zoom) * links.starts, zoom * links.ends
-    lengths = meander * np.linalg.norm(ends - starts, axis=1)
-    return replace(links, starts=starts, ends=ends, lengths=lengths)
-
-
-def _bending(links: Links) -> float:
-    """The tortuosity that the median section has from its straight links alone."""
-    heads = np.arange(len(links))
-    goes_on = np.r_[links.child_counts == 1, False]
-    for link in np.flatnonzero(goes_on[links.parents]):
-        heads[link] = heads[links.parents[link]]
-    lasts = np.flatnonzero(~goes_on[:-1])
-    chords = np.linalg.norm(links.ends[lasts] - links.starts[heads[lasts]], axis=1)
-    return float(np.median(np.bincount(heads, links.lengths)[heads[lasts]] / (chords + 1e-9)))
-
-
-def _as_thick_as(cell: Morphology, unseen: Unseen) -> Morphology:
-    """Diameters pooled over many laboratories' cells would mix thick and thin trees in one."""
-    if np.isnan(unseen.log_diameter):
-        return cell
-    mean, deviation = log_diameter_moments(cell)
-    contrast = min(unseen.log_diameter_sd / max(deviation, 1e-9), _MOST_CONTRAST)
-    logs = unseen.log_diameter + contrast * (np.log(cell.diameters) - mean)
-    return replace(cell, diameters=np.exp(logs))
+    return as_thick_as(with_diameters(to_cell(links, soma, rng, axes), learned, rng), unseen)
 
 
 def _targets(density: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
@@ -169,25 +128,3 @@ def _links(ends: np.ndarray, parents: np.ndarray, unseen: Unseen) -> Links:
         apicals = min(apicals, max(len(shares) - 1, 1))
     types = np.where(ranks < apicals, NeuriteType.APICAL, NeuriteType.BASAL)
     return Links(parents, types, starts, ends, lengths, np.ones(len(ends)))
-
-
-def _deepened(flat: Links, unseen: Unseen, rng: np.random.Generator) -> Links:
-    """Give each section a slope in z, so that the cell is as deep as `unseen` says.
-
-    It stays flatter if that would stretch its cable more than the real cell's is.
-    """
-    begins_section = np.r_[flat.child_counts != 1, True][flat.parents]
-    turns, slopes = rng.normal(size=len(flat)), np.zeros(len(flat) + 1)
-    for link, parent in enumerate(flat.parents.tolist()):
-        slopes[link] = slopes[parent]
-        if begins_section[link]:
-            slopes[link] = _SLOPE_MEMORY * slopes[parent] + turns[link]
-    rises = slopes[:-1] * flat.lengths
-    heights = path_sums(flat.parents, rises)
-    depth = depth_of(np.column_stack([flat.ends[:, :2], heights]), flat.lengths)
-    factors = np.linspace(0, unseen.depth / max(depth, 1e-9), 64)
-    lengths = np.hypot(flat.lengths, factors[:, None] * rises)
-    choice = max((lengths.sum(axis=1) <= unseen.stretch * flat.lengths.sum()).sum() - 1, 0)
-    raised = factors[choice] * np.r_[heights, 0][:, None] * (0, 0, 1)
-    starts, ends = flat.starts + raised[flat.parents], flat.ends + raised[:-1]
-    return replace(flat, starts=starts, ends=ends, lengths=lengths[choice])
