@@ -33,7 +33,8 @@ def read_checkpoint(path: Path, run: dict[str, Any]) -> Arrays:
         found = dict(json.loads(str(arrays.pop("run"))))
     except (OSError, EOFError, KeyError, TypeError, ValueError, zipfile.BadZipFile) as error:
         raise damaged(path, error) from None
-    if changed := [key for key in run if found.get(key, run[key]) != run[key]]:
+    found.setdefault("mirror", run.get("mirror"))  # a checkpoint without it resumes either way
+    if changed := [key for key in run if found.get(key) != run[key]]:
         raise NeurogenError(
             f"{path} is the checkpoint of a run with other {' and '.join(changed)}; "
             "repeat that run's command, or name another checkpoint"

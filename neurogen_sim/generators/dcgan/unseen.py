@@ -73,7 +73,8 @@ def log_diameter_moments(cell: Morphology) -> tuple[float, float]:
 def _measure(cell: Morphology, frame: Frame, density: np.ndarray) -> Unseen:
     steps = np.hypot(*np.diff(cell.points[:, :2], axis=0).T)
     flat_um = max(float(steps[cell.segment_lengths[1:] > 0].sum()), 1e-3)
-    cable, (log_diameter, log_diameter_sd) = float(density.sum()), log_diameter_moments(cell)
+    cable = float(density.sum())
+    log_diameter, log_diameter_sd = log_diameter_moments(cell)
     return Unseen(
         cable=cable,
         pixel_um=frame.pixel_um,
