@@ -13,10 +13,6 @@ from neurogen_sim import read_cells
 from neurogen_sim.cli.console import ProgressBars
 from neurogen_sim.files import result_folder, write_csv
 from neurogen_sim.generators.dcgan.generator import HISTORY, Dcgan
-from neurogen_sim.generators.dcgan.images import best_soma_row, draw, frame_of, split
-from neurogen_sim.generators.dcgan.training import train
-from neurogen_sim.generators.model import random_stream
-from neurogen_sim.morphology.canonical import canonical
 from neurogen_sim.progress import shown_by
 
 RUNS = {
@@ -25,13 +21,6 @@ RUNS = {
     "noise": {"label_flip": 0},
     "neither": {"label_flip": 0, "instance_noise": 0},
 }
-
-
-def history_of(images: np.ndarray, **settings: float) -> np.ndarray:
-    rng = random_stream(0, 0, 0)  # as `fit` has it with seed 0
-    seen, held_out = split(len(images), rng)
-    checked = Dcgan(**settings).settings
-    return train(images[seen], images[held_out], checked, int(rng.integers(2**31))).history
 
 
 def main() -> None:
@@ -46,13 +35,11 @@ def main() -> None:
     parser.add_argument("--small", action="store_true", help="a quick try with few cells")
     options = parser.parse_args()
     folder = result_folder(options.output)
-    found = read_cells(options.data / "data" / f"many_{options.cells}.zip")
-    cells = [canonical(cell).placed().only(3, 4) for cell in found if not Dcgan().is_sparse(cell)]
+    cells = read_cells(options.data / "data" / f"many_{options.cells}.zip")
     cells = cells[:: 50 if options.small else 1]
-    soma_row = best_soma_row(cells)
-    images = np.array([draw(cell, frame_of(cell, soma_row)) for cell in cells])
     for name in options.runs:
-        history = history_of(images, epochs=options.epochs, **RUNS[name])
+        model = Dcgan(epochs=options.epochs, min_cells=1, **RUNS[name]).fit(cells)
+        history = model.learned["history"]
         rows = [[epoch, *row] for epoch, row in enumerate(history, 1)]
         write_csv(folder / f"{name}.csv", ["epoch", *HISTORY], rows)
         mmd, losses = history[:, -1], history[-10:, :2].mean(axis=0).round(2)
