@@ -7,8 +7,6 @@ import argparse
 import os
 from pathlib import Path
 
-import numpy as np
-
 from neurogen_sim import read_cells
 from neurogen_sim.cli.console import ProgressBars
 from neurogen_sim.files import result_folder, write_csv

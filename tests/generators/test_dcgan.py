@@ -2,7 +2,7 @@
 
 import csv
 import sys
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -133,8 +133,27 @@ def test_the_discriminator_sees_mirrored_cells_only_if_asked(monkeypatch, mirror
 
 def test_a_stored_checkpoint_opens():
     """The sample has the format's header and history, but none of its 100 MB of weights."""
-    run = {"batch_size": 32, "mirror": True}  # it was written without the second
+    run = {"batch_size": 32, "mirror": False}  # it was written without the second
     assert read_checkpoint(STORED / "dcgan_checkpoint_v1.npz", run)["history"].shape == (1, 4)
+
+
+def test_the_command_that_began_a_run_under_other_defaults_resumes_it(tmp_path):
+    cells, path = toy_population(6), tmp_path / "run.npz"
+    command = partial(fit, cells, "dcgan", **TINY, checkpoint=str(path))
+    command(instance_noise=0.01, mirror=False)
+    arrays = dict(np.load(path))
+    np.savez(path, **arrays | {"run": str(arrays["run"]).replace(', "mirror": false', "")})
+    assert "mirror" not in str(np.load(path)["run"])
+    for epochs in (2, 3):  # the second time from the rewritten file
+        with pytest.warns(NeurogenWarning, match="its own instance_noise=0.01 and mirror=false"):
+            model = command(epochs=epochs)
+        assert model.about["diagnostics"]["epochs"] == epochs
+        assert (model.generator.settings.instance_noise, model.generator.settings.mirror) == (
+            0.01,
+            0,
+        )
+    with pytest.raises(NeurogenError, match="other instance_noise and mirror"):
+        command(instance_noise=0.5, mirror=True)
 
 
 def test_a_model_stored_by_the_first_release_still_grows():

@@ -1,6 +1,7 @@
 """`dcgan` as a generator: the network paints an image, which is lifted to a cell."""
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from neurogen_sim.errors import NeurogenError, one_line, warn
 from neurogen_sim.generators.base import Arrays, Generator
+from neurogen_sim.generators.dcgan.checkpoint import resumed
 from neurogen_sim.generators.dcgan.images import best_soma_row, draw, frame_of, split, traced_points
 from neurogen_sim.generators.dcgan.painter import LATENT, paint
 from neurogen_sim.generators.dcgan.settings import DcganSettings
@@ -63,7 +65,9 @@ class Dcgan(Generator):
             )
         kept = tuple(cell for cell in population if cell.name not in sparse)
         skipped = {**population.skipped, **sparse}
-        return super().fit(replace(population, cells=kept, skipped=skipped), seed=seed)
+        resuming = copy(self)  # the model must state the settings that it was trained with
+        resuming.settings = resumed(self.settings)
+        return Generator.fit(resuming, replace(population, cells=kept, skipped=skipped), seed=seed)
 
     def learn(self, cells: Sequence[Morphology], rng: np.random.Generator) -> Arrays:
         from neurogen_sim.generators.dcgan.lifting import learn_lifting

@@ -16,7 +16,7 @@ class DcganSettings(Settings):
     learning_rate_trials: int = Field(0, ge=0, le=100)
     trial_epochs: int = Field(5, ge=1, le=10_000)
     label_flip: float = Field(0.1, ge=0, lt=0.5)
-    instance_noise: float = Field(0.01, ge=0, le=2)
+    instance_noise: float = Field(0.5, ge=0, le=2)
     mirror: bool = True
     min_points: int = Field(100, ge=0)
     min_cells: int = Field(500, ge=1)
