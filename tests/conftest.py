@@ -21,7 +21,10 @@ def shared():
     folder = os.environ.get("NEUROGEN_DATA")
     if not folder:
         pytest.skip("needs the real data: set NEUROGEN_DATA to the folder with data/ and emodels/")
-    return Path(folder).resolve()
+    path = Path(folder).resolve()
+    if not (path / "data").is_dir():
+        pytest.fail(f"NEUROGEN_DATA is {path}, which has no data/; mend or unset it", pytrace=False)
+    return path
 
 
 @pytest.fixture
