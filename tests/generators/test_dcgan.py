@@ -148,10 +148,8 @@ def test_the_command_that_began_a_run_under_other_defaults_resumes_it(tmp_path):
         with pytest.warns(NeurogenWarning, match="its own instance_noise=0.01 and mirror=false"):
             model = command(epochs=epochs)
         assert model.about["diagnostics"]["epochs"] == epochs
-        assert (model.generator.settings.instance_noise, model.generator.settings.mirror) == (
-            0.01,
-            0,
-        )
+        settings = model.generator.settings
+        assert (settings.instance_noise, settings.mirror) == (0.01, False)
     with pytest.raises(NeurogenError, match="other instance_noise and mirror"):
         command(instance_noise=0.5, mirror=True)
 
